@@ -14,7 +14,7 @@ a copy of the Gram matrix once, so that no level has to project them out again.
 import numpy as np
 
 from sparselib.jit import inline, part
-from sparselib.kernels.simd import LANES, item, load, padded, splat, store, tile, total, transpose
+from sparselib.kernels.simd import LANES, item, load, padded, splat, store, tile, total, unit
 from sparselib.kernels.state import (
     IN_SPAN,
     LEAF,
@@ -40,6 +40,14 @@ def _stride(n: int) -> int:
 
 
 @inline
+def _mirror(matrix: np.ndarray, size: int, r: int) -> None:
+    """Complete row r of a symmetric matrix, of which the levels compute only the lower half."""
+    step = _stride(size)
+    for c in range(r + 1, size):
+        matrix[np.uint64(r * step + c)] = item(matrix, c * step + r)
+
+
+@inline
 def _factor(source: tuple, m: int, width: int, panel: np.ndarray, scales: np.ndarray) -> None:
     """Write the first m rows F of the Cholesky factor of a `tile`'s source into the panel."""
     height = padded(m)
@@ -47,18 +55,21 @@ def _factor(source: tuple, m: int, width: int, panel: np.ndarray, scales: np.nda
         corner = row * (height + LANES)
         for at in range(row, width, LANES):
             to = at * height + LANES * row
-            tile((panel, to, LANES), source, (panel, height, row), row, at)
-        for q in range(LANES):
+            tile((panel, to, LANES), source, (panel, height, row), row, at, m)
+        rows = min(LANES, m - row)
+        for q in range(rows):
             pivot = max(item(panel, corner + (LANES + 1) * q), IN_SPAN)
-            scales[q] = scale = np.sqrt(pivot) * ((row + q < m) / pivot)
+            scales[q] = scale = np.sqrt(pivot) * (1.0 / pivot)
             x = scale * load(panel, corner + LANES * q)
-            for e in range(q + 1, LANES):
+            for e in range(q + 1, rows):
                 factor = scale * item(panel, corner + LANES * q + e)
                 store(panel, corner + LANES * e, load(panel, corner + LANES * e) - factor * x)
             store(panel, corner + LANES * q, x)
         for at in range(row + LANES, width, LANES):
             to = at * height + LANES * row
             for q in range(LANES):
+                if q >= rows:
+                    break
                 x = load(panel, to + LANES * q)
                 for e in range(q):
                     x = x - item(panel, corner + LANES * e + q) * load(panel, to + LANES * e)
@@ -89,13 +100,13 @@ def _narrow(p: Prepared, s: State, gram: np.ndarray, level: int, stamp: int) -> 
     for a in range(width):
         picks[np.uint64(first + a)] = item(kept, a)
     panel, out, source = s.blocks[-1], s.blocks[level], (above, _stride(count), picks)
+    for a in range(0 if top else m):
+        _mirror(above, count, item(picks, a))
     _factor(source, m, first + width, panel, s.scratch[1])
     for row in range(0, width, LANES):
         for at in range(0, row + 1, LANES):
-            to = row * step + at
-            tile((out, to, step), source, (panel, first, m), first + row, first + at)
-            if at < row:
-                transpose(out, to, at * step + row, step)
+            target = out, row * step + at, step
+            tile(target, source, (panel, first, m), first + row, first + at, first + size)
 
 
 @inline
@@ -135,16 +146,12 @@ def _pivot(table: np.ndarray, size: int, a: int, sign: float, u: np.ndarray) -> 
     step = _stride(size)
     scale = 1.0 / (sign * max(sign * item(table, a * step + a), IN_SPAN))
     for at in range(0, size, LANES):
-        unit = load(_UNIT, min(max(LANES - a + at, 0), LANES + 1))
-        store(u, at, load(table, a * step + at) - sign * unit)
+        store(u, at, load(table, a * step + at) - sign * unit(a - at))
     for at in range(0, size, LANES):
         x = scale * load(u, at)
         for r in range(size):
             store(table, r * step + at, load(table, r * step + at) - item(u, r) * x)
     table[np.uint64(a * step + a)] = -scale
-
-
-_UNIT = (np.arange(3 * LANES) == LANES).astype(float)  # its windows are the unit vectors
 
 
 @part
@@ -187,6 +194,7 @@ def _run_leaf(
     for a in range(y):
         place[np.uint64(item(names, a))] = chosen[np.uint64(m)] = a
         m += item(inside, item(names, a))
+        _mirror(table, size, a)
     for a in range(m):
         _pivot(table, size, item(chosen, a), 1.0, u)
     accepted = 0

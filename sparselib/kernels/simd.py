@@ -110,6 +110,15 @@ def splat(builder: Any, value: Any) -> Any:
 
 
 @_operation(_vector)
+def unit(builder: Any, lane: Any) -> Any:
+    """One in that lane, if there is such a lane, and zero in the others."""
+    table = ir.ArrayType(ir.DoubleType(), 2 * LANES)([float(i == LANES) for i in range(2 * LANES)])
+    table = cgutils.global_constant(builder, "unit", table)
+    lane = builder.select(builder.icmp_unsigned("<", lane, _INDEX(LANES)), lane, _INDEX(LANES))
+    return load(builder, builder.gep(table, [_INDEX(0)] * 2), builder.sub(_INDEX(LANES), lane))
+
+
+@_operation(_vector)
 def gather(builder: Any, array: Any, offset: Any, stride: Any, index: Any, at: Any) -> Any:
     """array.flat[offset + stride * index[at : at + 8]], for an int64 index."""
     array, index = builder.gep(array, [offset]), builder.gep(index, [at])
@@ -134,41 +143,31 @@ def any_positive(builder: Any, vector: Any) -> Any:
 
 
 @_operation(types.void)
-def transpose(builder: Any, array: Any, source: Any, target: Any, stride: Any) -> None:
-    """Copy the 8 x 8 tile at `source` to `target`, transposed. Rows are `stride` apart."""
-    offsets = [builder.mul(stride, _INDEX(r)) for r in range(LANES)]
-    rows = [load(builder, array, builder.add(source, offset)) for offset in offsets]
-    for _ in range(3):  # each round keeps the even, then the odd, entries of pairs of rows
-        pairs = list(zip(rows[::2], rows[1::2], strict=True))
-        rows = [_shuffle(builder, *pair, range(odd, 16, 2)) for odd in (0, 1) for pair in pairs]
-    for offset, row in zip(offsets, rows, strict=True):
-        store(builder, array, builder.add(target, offset), row)
-
-
-@_operation(types.void)
-def tile(builder: Any, target: Any, source: Any, factor: Any, row: Any, at: Any) -> None:
+def tile(builder: Any, target: Any, source: Any, factor: Any, row: Any, at: Any, end: Any) -> None:
     """Store the 8 x 8 tile at (row, at) of matrix[picks][:, picks] - F[:depth]' F[:depth].
 
     The panel holds F in strips of `height` rows. As many rows of the tile are summed at once as
-    fill eight registers, which keeps the multipliers busy and spills nothing.
+    fill eight registers, which keeps the multipliers busy and spills nothing. Rows from `end` on
+    may be left out.
     """
     (out, to, step), (matrix, stride, picks), (panel, height, depth) = target, source, factor
     left, right = (builder.gep(panel, [builder.mul(i, height)]) for i in (row, at))
     for rows in [range(8)] if builder.wide else [range(4), range(4, 8)]:
-        sums = []
-        for r in map(_INDEX, rows):
-            start = builder.mul(item(builder, picks, builder.add(row, r)), stride)
-            first = gather(builder, matrix, start, _INDEX(1), picks, at)
-            sums.append((r, cgutils.alloca_once_value(builder, first)))
-        with cgutils.for_range(builder, depth) as loop:
-            here = builder.mul(loop.index, _INDEX(LANES))
-            x = load(builder, right, here)
+        with builder.if_then(builder.icmp_signed("<", builder.add(row, _INDEX(rows[0])), end)):
+            sums = []
+            for r in map(_INDEX, rows):
+                start = builder.mul(item(builder, picks, builder.add(row, r)), stride)
+                first = gather(builder, matrix, start, _INDEX(1), picks, at)
+                sums.append((r, cgutils.alloca_once_value(builder, first)))
+            with cgutils.for_range(builder, depth) as loop:
+                here = builder.mul(loop.index, _INDEX(LANES))
+                x = load(builder, right, here)
+                for r, slot in sums:
+                    weight = splat(builder, item(builder, left, builder.add(here, r)))
+                    product = builder.fmul(weight, x, flags=_FUSE)
+                    builder.store(builder.fsub(builder.load(slot), product, flags=_FUSE), slot)
             for r, slot in sums:
-                weight = splat(builder, item(builder, left, builder.add(here, r)))
-                product = builder.fmul(weight, x, flags=_FUSE)
-                builder.store(builder.fsub(builder.load(slot), product, flags=_FUSE), slot)
-        for r, slot in sums:
-            store(builder, out, builder.add(to, builder.mul(step, r)), builder.load(slot))
+                store(builder, out, builder.add(to, builder.mul(step, r)), builder.load(slot))
 
 
 def _overload(operation: Any, instruction: str) -> None:

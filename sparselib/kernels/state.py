@@ -20,7 +20,7 @@ GRAM, TABLE, BLOCK = 0, 1, 2
 KERNELS = {"auto": -1, "gram": GRAM, "table": TABLE, "block": BLOCK}
 
 #: The block kernel's smallest matrix serves at most this many trials.
-LEAF = 11
+LEAF = 7
 
 _SCALARS = np.dtype(
     [

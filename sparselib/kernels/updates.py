@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from sparselib.jit import inline, part
-from sparselib.kernels.simd import LANES, gather, item, load, splat, store, total
+from sparselib.kernels.simd import LANES, gather, item, load, splat, store, total, unit
 from sparselib.kernels.state import (
     IN_SPAN,
     MAX_WEAR,
@@ -94,13 +94,12 @@ def _replace(p: Prepared, s: State, i: int, h: float, c: float, d: float) -> Non
     h is H_ii; c and d are the new column's once slot i is empty. u and v stay in the scratch rows.
     """
     b, u, v = s.scratch[1], s.scratch[2], s.scratch[3]
-    out, into = 1.0 / np.sqrt(h), 1.0 / np.sqrt(d)
+    out, into = np.sqrt(h) * (1.0 / h), np.sqrt(d) * (1.0 / d)
     b_i, beta_i = item(b, i) * out, item(s.beta, i) * out
-    b[i] -= 1.0
     for q in range(len(s.inverse)):
         at = LANES * q
         x = out * load(s.inverse[q], LANES * i)
-        y = into * (load(b, at) - b_i * x)
+        y = into * (load(b, at) - unit(i - at) - b_i * x)
         store(u, at, x)
         store(v, at, y)
         store(s.beta, at, load(s.beta, at) - beta_i * x - (c * into) * y)
@@ -164,7 +163,7 @@ def run_gram(p: Prepared, s: State, mu: float, trials: int) -> int:
         h = entry(s.inverse, i, i)
         c, d = _project(p, s, item(s.order, j))
         loss, c, d = swap_terms(item(s.beta, i), h, item(s.scratch[1], i), c, d)
-        change = loss - c * c / d
+        change = loss - c * c * (1.0 / d)
         if d > IN_SPAN and accepts(now.key, trial, 0.5 * mu * change):
             _replace(p, s, i, h, c, d)
             record_swap(p, s, i, j, now.rss + change)
