@@ -111,8 +111,8 @@ def split(seed: int, setting: str) -> Split:
 
 
 def samples(point: dict) -> int:
-    """How many data sets a setting gets."""
-    return 3
+    """How many data sets a setting gets. A split of Longley's data holds out only four rows."""
+    return 100 if point["setting"] == "longley" else 20
 
 
 @cache
