@@ -2,7 +2,7 @@
 
 With W the rows' precisions and V the slab's variances, H = A_S' W A_S + 1 / V = R'R and
 z = R'^-1 A_S' W y. Integrating out the coefficients and the noise leaves a subset with the weight
-prior * det(W)^(1/2) * det(V H)^(-1/2) * Q^(-count/2), where Q = y'Wy - z'z.
+prior * det(W)^(1/2) * det(V H)^(-1/2) * Q^(-dof/2), where Q = y'Wy - z'z.
 """
 
 from typing import NamedTuple
@@ -23,6 +23,7 @@ SCALARS = np.dtype(
         ("position", "i8"),  # in that stream
         ("sweeps", "i8"),  # made so far
         ("k", "i8"),  # the size of the subset
+        ("pairs", "i8"),  # how many of its members are pairs
         ("slab", "i8"),  # an index into Target.slabs
         ("ridge", "i8"),  # an index into the rows of Target.precisions
         ("misfit", "f8"),  # Q
@@ -34,14 +35,17 @@ SCALARS = np.dtype(
 class Target(NamedTuple):
     """The posterior, as tables. Variances are in units of the noise's."""
 
-    columns: Array  # (n, rows)
+    columns: Array  # (n, rows): the single columns, then the pairs
+    singles: int
+    pairs: np.ndarray  # (n - singles, 2): the single columns in each
     y: Array
     dof: float  # the count of observations, less the terms that have a flat prior
     precisions: Array  # (ridges, rows): W
     norms: Array  # (ridges, n): a_j' W a_j
     units: Array  # (ridges,): V = unit * slab * width
     slabs: Array
-    log_subset: Array  # (largest k + 2, slabs): the log prior of one subset and a slab
+    log_slab: Array  # (largest k + 2, slabs): the log prior of a slab, given k
+    log_subset: Array  # (2, largest k + 2): that of one set of so many singles, or pairs
     log_ridge: Array  # the log prior of a ridge, plus log det(W) / 2
 
 
@@ -63,6 +67,7 @@ class Walker(NamedTuple):
     scalars: np.ndarray  # one record of SCALARS
     support: np.ndarray
     widths: Array  # (n,): zero outside the subset
+    paired: np.ndarray  # (n,): the last sweep that began with this column in a chosen pair
     coef: Array  # (n,): a draw
     residual: Array  # W (y - A coef)
     R: Array
@@ -76,6 +81,7 @@ class Sums(NamedTuple):
     coef: Array  # of the mean coefficients, given the subset
     dual: Array  # (ridges, rows): of the residual that those leave
     inclusion: Array  # of the probability of each column given all else, over its visits
+    used: Array  # the same for being in the subset alone or in a pair
     visits: Array
     scalars: Array  # of Q and of the log weight
 
@@ -107,6 +113,12 @@ def slab_variance(p: Target, s: Walker) -> float:
     return p.units[s.scalars[0].ridge] * p.slabs[s.scalars[0].slab]
 
 
+@inline
+def log_prior(p: Target, k: int, pairs: int, slab: int) -> float:
+    """Of a subset of k members, so many of them pairs, and a slab."""
+    return p.log_subset[0, k - pairs] + p.log_subset[1, pairs] + p.log_slab[k, slab]
+
+
 @vectorised_part
 def subtract(p: Target, s: Walker, j: int, amount: float) -> None:
     """Take that much of column j from the residual."""
@@ -136,26 +148,27 @@ def border(p: Target, s: Walker, k: int, j: int, width: float) -> tuple[float, f
 
 
 @part
-def append(s: Walker, j: int, width: float, pivot: float, z: float) -> None:
+def append(p: Target, s: Walker, j: int, width: float, pivot: float, z: float) -> None:
     """Add the column that `border` has just tried."""
     now = s.scalars[0]
     for slot in range(now.k):
         s.R[slot, now.k] = s.scratch[0, slot]
     s.R[now.k, now.k], s.z[now.k], s.support[now.k], s.widths[j] = pivot, z, j, width
     now.k, now.misfit = now.k + 1, max(now.misfit - z * z, FLOOR)
+    now.pairs += j >= p.singles
 
 
 @part
 def factorise(p: Target, s: Walker) -> None:
     """Compute R, z and Q afresh, for the columns that have a width."""
     now = s.scalars[0]
-    now.k, now.misfit = 0, FLOOR
+    now.k, now.pairs, now.misfit = 0, 0, FLOOR
     for t in range(len(p.y)):
         now.misfit += p.precisions[now.ridge, t] * p.y[t] * p.y[t]
     for j in range(len(s.widths)):
         if s.widths[j] > 0:
             pivot, z = border(p, s, now.k, j, s.widths[j])
-            append(s, j, s.widths[j], pivot, z)
+            append(p, s, j, s.widths[j], pivot, z)
 
 
 @vectorised_part

@@ -16,6 +16,7 @@ from sparselib.kernels.spike_slab import (
     border,
     draw_width,
     factorise,
+    log_prior,
     move_to_end,
     normal,
     slab_variance,
@@ -61,7 +62,9 @@ def jump(p: Target, plan: Plan, s: Walker) -> None:
         return
     kept, pivot, z = k - leaves, 1.0, 0.0
     width = s.widths[old] if leaves else draw_width(s)
-    change = p.log_subset[kept + enters, now.slab] - p.log_subset[k, now.slab]
+    pairs = now.pairs - (leaves and old >= p.singles)
+    change = log_prior(p, kept + enters, pairs + (enters and new >= p.singles), now.slab)
+    change -= log_prior(p, k, now.pairs, now.slab)
     if leaves:
         move_to_end(s, slot)
         misfit += s.z[kept] * s.z[kept]
@@ -70,11 +73,11 @@ def jump(p: Target, plan: Plan, s: Walker) -> None:
         pivot, z = border(p, s, kept, new, width)
         change += log_gain(p, variance * width, pivot, z, misfit)
     if uniform(s) < odds * np.exp(change):
-        now.k, now.misfit = kept, misfit
+        now.k, now.pairs, now.misfit = kept, pairs, misfit
         if leaves:
             s.widths[old] = s.coef[old] = 0.0
         if enters:
-            append(s, new, width, pivot, z)
+            append(p, s, new, width, pivot, z)
 
 
 @part
@@ -82,27 +85,34 @@ def sweep(p: Target, plan: Plan, s: Walker, sums: Sums) -> None:
     """Redraw each column that is due, in or out, given the noise and the other coefficients."""
     now, variance = s.scalars[0], slab_variance(p, s)
     now.sweeps += 1
+    for pair in range(len(p.pairs)):
+        if s.widths[p.singles + pair] > 0:
+            s.paired[p.pairs[pair, 0]] = s.paired[p.pairs[pair, 1]] = now.sweeps
     for j in range(len(s.coef)):
         if (now.sweeps + j) & (plan.periods[j] - 1):
             continue
         old, norm, others = s.coef[j], p.norms[now.ridge, j], now.k - (s.widths[j] > 0)
+        is_pair = j >= p.singles
+        pairs = now.pairs - (is_pair and s.widths[j] > 0)
         width = s.widths[j] if s.widths[j] > 0 else draw_width(s)
         overlap = dot(p.columns[j], s.residual) + norm * old
         growth = 1 + variance * width * norm
         spread = variance * width / growth
-        log_odds = p.log_subset[others + 1, now.slab] - p.log_subset[others, now.slab]
+        log_odds = log_prior(p, others + 1, pairs + is_pair, now.slab)
+        log_odds -= log_prior(p, others, pairs, now.slab)
         log_odds += 0.5 * spread * overlap * overlap / now.noise
         probability = 1 / (1 + np.sqrt(growth) * np.exp(-log_odds))
         sums.inclusion[j] += probability
+        sums.used[j] += 1.0 if s.paired[j] == now.sweeps else probability
         sums.visits[j] += 1
-        new, now.k, s.widths[j] = 0.0, others, 0.0
+        new, now.k, now.pairs, s.widths[j] = 0.0, others, pairs, 0.0
         if uniform(s) < probability:
             new = spread * overlap + np.sqrt(spread * now.noise) * normal(s)
             other = draw_width(s)
             if other != width:
                 change = 0.5 * new * new / (variance * now.noise) * (1 / width - 1 / other)
                 width = other if uniform(s) < np.sqrt(width / other) * np.exp(change) else width
-            now.k, s.widths[j] = others + 1, width
+            now.k, now.pairs, s.widths[j] = others + 1, pairs + is_pair, width
         if new != old:
             s.coef[j] = new
             subtract(p, s, j, new - old)
@@ -140,7 +150,7 @@ def rescale(p: Target, s: Walker) -> None:
         if 0 <= slab < len(p.slabs) and 0 <= ridge < len(p.units):
             variance = p.units[ridge] * p.slabs[slab]
             misfit = FLOOR + dot(p.precisions[ridge], squares) + trial_size / variance
-            weight = p.log_subset[now.k, slab] + p.log_ridge[ridge] - 1.5 * np.log(factor)
+            weight = p.log_slab[now.k, slab] + p.log_ridge[ridge] - 1.5 * np.log(factor)
             weight -= 0.5 * (now.k * np.log(variance) + (p.dof + now.k) * np.log(misfit))
             if uniform(s) < np.exp(weight - current):
                 now.slab, now.ridge, current = slab, ridge, weight
@@ -152,7 +162,7 @@ def record(p: Target, s: Walker, sums: Sums) -> None:
     """Add the means given the subset, which vary far less than draws would."""
     now = s.scalars[0]
     solve(p, s, 0.0)
-    weight = p.log_subset[now.k, now.slab] + p.log_ridge[now.ridge]
+    weight = log_prior(p, now.k, now.pairs, now.slab) + p.log_ridge[now.ridge]
     for slot in range(now.k):
         j = s.support[slot]
         sums.coef[j] += s.coef[j]

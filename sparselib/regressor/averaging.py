@@ -8,6 +8,7 @@ from sklearn.base import RegressorMixin
 from sparselib.machine import one_blas_thread, require_memory
 from sparselib.regressor.base import SubsetEstimator
 from sparselib.regressor.chains import LEGS, Average, sample
+from sparselib.regressor.neighbours import MOST_PAIRED, PARTNERS
 from sparselib.regressor.posterior import Posterior
 
 
@@ -15,7 +16,7 @@ def _without_columns(posterior: Posterior, rng: np.random.Generator) -> Average:
     """The exact answer if there is no column to choose, or nothing to explain."""
     zeros = np.zeros((4 * LEGS, len(posterior.columns)))
     noises = 1 / rng.chisquare(max(posterior.dof, 1), len(zeros))
-    return Average(zeros[0], zeros[0], 1.0, 0.0, zeros, noises)
+    return Average(zeros[0], zeros[0], zeros[0], 1.0, 0.0, zeros, noises)
 
 
 class SubsetAveragingRegressor(RegressorMixin, SubsetEstimator):
@@ -23,10 +24,12 @@ class SubsetAveragingRegressor(RegressorMixin, SubsetEstimator):
 
     Use it to predict, or to learn how sure each column is. It is the posterior mean of a
     spike-and-slab model: a subset of the columns has sizeable coefficients, and all columns may
-    share a background of small ones, as in ridge regression. The size of the subset, the scales
-    of both parts and the noise are learnt from the data. Four Markov chains sample the subsets
-    from different starts, and a `SamplingWarning` says if they disagree. The units of the columns
-    and of y do not matter. Copies of a column share its coefficient and its inclusion equally.
+    share a background of small ones, as in ridge regression. If there are at most 10,000 columns,
+    each may also enter as a pair with one of the two that are most correlated with it, and share
+    a coefficient. The size of the subset, the scales of both parts and the noise are learnt from
+    the data. Four Markov chains sample the subsets from different starts, and a `SamplingWarning`
+    says if they disagree. The units of the columns and of y do not matter. Copies of a column
+    share its coefficient and its inclusion equally.
 
     Args:
         force_in: columns that every subset must contain, by index or by name. They are not shrunk.
@@ -38,9 +41,10 @@ class SubsetAveragingRegressor(RegressorMixin, SubsetEstimator):
 
     Attributes:
         coef_, intercept_: the posterior means. Small coefficients are not set to zero.
-        inclusion_: the probability that each column is in the subset, and so stands out from the
-            background. Where all columns matter a little, it can be low for all. A text or
-            category column has one for each level, as in `coef_`; `coef_names_` names them.
+        inclusion_: the probability that each column is in the subset, alone or in a pair, and so
+            stands out from the background. Where all columns matter a little, it can be low for
+            all. A text or category column has one for each level, as in `coef_`; `coef_names_`
+            names them.
         noise_std_: the standard deviation of the noise, in a row of average weight. It is infinite
             unless there are three more rows than the intercept and the forced columns take.
     """
@@ -70,7 +74,8 @@ class SubsetAveragingRegressor(RegressorMixin, SubsetEstimator):
         """
         data, solver = self._read(X, y, sample_weight)
         rows, columns = data.X.shape
-        need = 8.0 * columns * (5 * rows + 24 * LEGS)  # copies of X, and of the draws
+        members = columns * (1 + PARTNERS * (columns <= MOST_PAIRED))
+        need = 8.0 * (3 * columns * rows + members * (2 * rows + 24 * LEGS))  # X, and the draws
         require_memory(need, f"A {rows:,} x {columns:,} problem", "Use fewer rows or columns.")
         posterior, rng = Posterior(data), np.random.default_rng(solver.seed)
         if posterior.target is None:
@@ -84,7 +89,7 @@ class SubsetAveragingRegressor(RegressorMixin, SubsetEstimator):
         self._remember_columns(X, data)
         self.coef_, self.intercept_ = fits[0, :-1].copy(), float(fits[0, -1])
         self._deviations = fits[1:] - fits[0]
-        self.inclusion_ = posterior.share(np.mean([chain.inclusion for chain in chains], axis=0))
+        self.inclusion_ = posterior.share(np.mean([chain.used for chain in chains], axis=0))
         self.inclusion_[posterior.forced] = 1.0
         self.noise_std_ = posterior.noise_std(float(np.mean([chain.misfit for chain in chains])))
         return self

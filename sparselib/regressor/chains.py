@@ -5,7 +5,6 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.special import entr
 from tqdm import tqdm
 
@@ -14,6 +13,7 @@ from sparselib.kernels.greedy import forward
 from sparselib.kernels.spike_slab import FLOOR, SCALARS, Plan, Sums, Target, Walker
 from sparselib.kernels.spike_slab_moves import run_rounds
 from sparselib.machine import checkpoint, in_threads, progress_bar
+from sparselib.regressor.neighbours import links
 from sparselib.regressor.posterior import Posterior
 from sparselib.regressor.search import Solver
 from sparselib.sampling.diagnostics import SamplingWarning
@@ -31,7 +31,8 @@ class Average:
     """What one chain saw in one stage, in the units of the reduced problem."""
 
     coef: Array
-    inclusion: Array
+    inclusion: Array  #: of the single columns, then of the pairs
+    used: Array  #: the probability that a column is in the subset, alone or in a pair
     misfit: float  #: Q
     log_weight: float
     draws: Array  #: of the coefficients, one row for each leg of the last stage
@@ -45,11 +46,13 @@ class Chain:
         self, posterior: Posterior, target: Target, start: np.ndarray, ridge: int, seed: list[int]
     ) -> None:
         self.target, self.ridges, self.rng = target, posterior.ridges, np.random.default_rng(seed)
-        (n, rows), slots = target.columns.shape, len(target.log_subset)
+        self.members, self.singles = posterior.members, target.columns[: target.singles]
+        (n, rows), slots = target.columns.shape, len(target.log_slab)
         self.walker = Walker(
             scalars=np.zeros(1, SCALARS),
             support=np.zeros(slots, np.int64),
             widths=np.zeros(n),
+            paired=np.zeros(n, np.int64),
             coef=np.zeros(n),
             residual=np.zeros(rows),
             R=np.zeros((slots, slots)),
@@ -75,7 +78,7 @@ class Chain:
         """Make some legs of so many rounds each."""
         target, walker, n = self.target, self.walker, len(self.walker.coef)
         dual = np.zeros_like(target.precisions)
-        sums = Sums(np.zeros(n), dual, np.zeros(n), np.zeros(n), np.zeros(2))
+        sums = Sums(np.zeros(n), dual, *np.zeros((3, n)), scalars=np.zeros(2))
         states = []
         for _ in range(legs):
             checkpoint()
@@ -88,17 +91,18 @@ class Chain:
         draws, noises = np.zeros((0, n)), np.zeros(0)
         if draw:
             draws, residuals, ridges, noises = map(np.array, zip(*states, strict=True))
-            draws += self._backgrounds(residuals, ridges, noises)
-        coef = (sums.coef + target.columns @ (self.ridges @ dual)) / (legs * rounds)
+            draws = draws @ self.members + self._backgrounds(residuals, ridges, noises)
+        coef = (sums.coef @ self.members + self.singles @ (self.ridges @ dual)) / (legs * rounds)
         misfit, log_weight = sums.scalars / (legs * rounds)
-        return Average(coef, sums.inclusion / sums.visits, misfit, log_weight, draws, noises)
+        inclusion, used = sums.inclusion / sums.visits, (sums.used / sums.visits)[: len(coef)]
+        return Average(coef, inclusion, used, misfit, log_weight, draws, noises)
 
     def _backgrounds(self, residuals: Array, indices: np.ndarray, noises: Array) -> Array:
         """Draw from the prior, and correct the draw by the residual that it would leave.
 
         See Bhattacharya, Chakraborty and Mallick, Biometrika 103, 985 (2016).
         """
-        columns, ridges = self.target.columns, self.ridges[indices, None]
+        columns, ridges = self.singles, self.ridges[indices, None]
         spread = np.sqrt(noises)[:, None]
         prior = spread * np.sqrt(ridges) * self.rng.standard_normal((len(noises), len(columns)))
         made_up = prior @ columns + spread * self.rng.standard_normal(residuals.shape)
@@ -116,25 +120,11 @@ def start_chains(posterior: Posterior, target: Target, seed: int) -> list[Chain]
     most = int(min(target.dof / 2, 100))
     path = forward(posterior.A, posterior.y, 0, np.arange(0), most) if most else np.arange(0)
     sizes = np.arange(len(path) + 1)
-    penalty = sizes * np.log(target.dof * len(target.columns))
+    penalty = sizes * np.log(target.dof * target.singles)
     best = np.argmin(target.dof * np.log(_misfits(posterior.A[:, path], posterior.y)) + penalty)
     evidence = target.log_ridge - target.dof / 2 * np.log(target.precisions @ target.y**2 + FLOOR)
     starts = [(path[:best], 0), (path, 0), (path[:0], int(evidence.argmax())), (path[:0], 0)]
     return [Chain(posterior, target, *start, [seed, i]) for i, start in enumerate(starts)]
-
-
-def neighbours_of(columns: Array, chosen: np.ndarray) -> sparse.csr_array:
-    """Link each chosen column both ways to those that are most correlated with it."""
-    n, count = len(columns), min(NEIGHBOURS, len(columns) - 1)
-    links = np.zeros((len(chosen), count), dtype=np.int64)
-    for first in range(0, len(chosen), 64):
-        block = chosen[first : first + 64]
-        distance = -np.abs(columns[block] @ columns.T).round(8) + 1e-9 * np.arange(n) / n
-        distance[np.arange(len(block)), block] = np.inf
-        links[first : first + 64] = distance.argpartition(count, axis=1)[:, :count]
-    ends = chosen.repeat(count), links.ravel()
-    graph = sparse.csr_array((np.ones(links.size), ends), shape=(n, n))
-    return (graph + graph.T).sorted_indices()
 
 
 def make_plan(target: Target, inclusion: Array, effort: float) -> tuple[Plan, int]:
@@ -145,11 +135,11 @@ def make_plan(target: Target, inclusion: Array, effort: float) -> tuple[Plan, in
     periods = 2 ** rarity.round().astype(np.int64)
     copies = 1 + (np.minimum(inclusion, 0.25) * n / k * 2).astype(np.int64)
     likeliest = np.argsort(-inclusion, kind="stable")[: int(32 + 3 * k)]
-    graph = neighbours_of(target.columns, likeliest)
+    graph = links(target.columns, likeliest, NEIGHBOURS)
     # Rough nanoseconds. A clock would make the answer differ from run to run.
     border = 60 + k * (12 + rows / 6 + k / 8)
     sweep = n + (1 / periods).sum() * (35 + rows / 6) + k * (80 + rows / 4)
-    budget = 1.5e5 + 2.8 * n * min(target.dof, 20 * n)  # for a leg
+    budget = 8e4 + target.singles * min(target.dof, 20 * target.singles)  # for a leg
     allowed = min(k * border / 2, budget / 3)  # for a round's sweeps, and again for its jumps
     sweeps = int(max(1, allowed / sweep))
     jumps = int(np.clip(max(allowed, sweep) / (2 * border), 4, 8 * k))
@@ -180,8 +170,9 @@ def standard_errors(target: Target, averages: list[Average]) -> tuple[float, flo
     The first is the largest among the inclusion probabilities: 0.25 if one chain in four is sure
     of the opposite. The second is that of the fitted values, in standard deviations of the noise.
     """
-    inclusion = np.var([average.inclusion for average in averages], axis=0, ddof=1).max()
-    fitted = np.var([average.coef @ target.columns for average in averages], axis=0, ddof=1).sum()
+    singles = target.columns[: target.singles]
+    inclusion = np.var([average.used for average in averages], axis=0, ddof=1).max()
+    fitted = np.var([average.coef @ singles for average in averages], axis=0, ddof=1).sum()
     misfit = np.mean([average.misfit for average in averages])
     return np.sqrt(inclusion / len(averages)), np.sqrt(fitted / misfit / len(averages))
 

@@ -45,8 +45,11 @@ class Data:
 
     @property
     def counted_rows(self) -> float:
-        """Whole-number weights count as that many rows; others are taken for inverse variances."""
-        whole = np.array_equal(self.weights, self.weights.round())
+        """Whole-number weights count as that many rows; others are taken for inverse variances.
+
+        So are huge ones, since rounding makes any large enough number whole.
+        """
+        whole = self.weights.sum() < 1e12 and np.array_equal(self.weights, self.weights.round())
         return float(self.weights.sum() if whole else np.count_nonzero(self.weights))
 
     def grouped(self, feature_groups: Any) -> "Data":

@@ -6,14 +6,19 @@ V is a common slab times the column's own width, in units of 1 / mean(a'Wa). Alo
 of A A', with eigenvalues d, the background only adds to the noise: it leaves independent rows of
 precision W = 1 / (1 + ridge d). The sum of a sparse and a dense part, and that rotation, are
 from Zhou, Carbonetto and Stephens, PLoS Genetics 9, e1003264 (2013).
+
+Correlated columns often matter together. So the subset may also hold pairs of close neighbours,
+each of which has one coefficient for both its columns: see `neighbours.close_pairs`.
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.special import gammaln, logsumexp
 
 from sparselib.checks import Array
 from sparselib.kernels.spike_slab import Target
 from sparselib.regressor.inputs import Data
+from sparselib.regressor.neighbours import close_pairs
 from sparselib.regressor.reduced import Reduced
 
 GRID = 2.0 ** np.arange(0, 34, 0.5)  # the slabs and the ridges, over the least of each
@@ -25,37 +30,30 @@ MOST_BACKGROUND = 0.75  # its degrees of freedom, for each column
 def log_signal_prior(ratios: Array, wide: bool) -> Array:
     """The log prior on a geometric grid of signal-to-noise ratios, along the last axis.
 
-    The signal's share h of the variance is uniform. On wide data, where h = 1 always fits, its
-    density is 2 (1 - h).
+    The signal's share h of the variance has a density in proportion to (1 - h)^(-1/2), which leaves
+    room for a nearly perfect fit. On wide data, where h = 1 always fits, it is 1 - h instead.
     """
-    density = np.log(ratios) - (2 + wide) * np.log1p(ratios)
+    density = np.log(ratios) - (3 if wide else 1.5) * np.log1p(ratios)
     return density - logsumexp(density, axis=-1, keepdims=True)
 
 
-def log_subset_prior(n: int, dof: float, slabs: Array) -> Array:
-    """The log prior of a subset of each size together with each slab, then a row of -inf.
-
-    A size k has the prior 1 / (k + 1), which its subsets share equally.
-    """
-    k = np.arange(min(n, int(dof)) + 1)[:, None]
-    subsets = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-    table = log_signal_prior(np.maximum(k, 1) * slabs / dof, n >= dof) - np.log1p(k) - subsets
-    return np.vstack([table, np.full(len(slabs), -np.inf)])
+def log_subset_prior(n: int, k: np.ndarray, power: float) -> Array:
+    """The log prior of k out of n things. The subsets of a size share (k + 1)^-power equally."""
+    subsets = gammaln(n + 1) - gammaln(k + 1) - gammaln(np.maximum(n - k, 0) + 1)
+    return np.where(k <= n, -power * np.log1p(k) - subsets, -np.inf)
 
 
 def count_rows(data: Data) -> float:
     """How many observations the data stand for.
 
-    Whole-number weights count as that many rows, and others as inverse variances. If the columns
-    can fit every distinct row, repeats count once, or they would seem to prove the noise zero.
+    If the columns can fit every distinct row, repeats count once, or they would seem to prove the
+    noise zero.
     """
-    used, total = data.weights > 0, data.weights.sum()
-    whole = total < 1e12 and (data.weights % 1 == 0).all()
     most, distinct = data.X.shape[1] + data.fit_intercept, set()
-    for row in np.flatnonzero(used):
+    for row in np.flatnonzero(data.weights):
         distinct.add(hash((data.X[row] + 0.0).tobytes() + (data.y[row] + 0.0).tobytes()))
         if len(distinct) > most:
-            return float(total if whole else used.sum())
+            return data.counted_rows
     return float(len(distinct))
 
 
@@ -66,6 +64,7 @@ class Posterior(Reduced):
         rows: how many observations the data stand for.
         dof: those, less the intercept and the forced columns, which have flat priors.
         ridges: the grid of the background's variance.
+        members: a row for each single column and each pair, which gives it in terms of `A`.
         target: the tables that the chains read; None if there is nothing to sample.
     """
 
@@ -77,7 +76,7 @@ class Posterior(Reduced):
         self.target = None if idle else self._lay_out()
 
     def _lay_out(self) -> Target:
-        n = len(self.columns)
+        n, wide = len(self.columns), len(self.columns) >= self.dof
         spectrum, vectors = np.linalg.eigh(self.A @ self.A.T)
         spectrum = np.where(spectrum > 1e-14 * spectrum[-1], spectrum, 0.0)
         columns = self.A.T @ vectors
@@ -86,19 +85,27 @@ class Posterior(Reduced):
         ratios = ratios[: max(1, np.count_nonzero(freedom <= MOST_BACKGROUND * n))]
         self.ridges = np.append(0.0, ratios * self.dof / n)
         precisions = 1 / (1 + np.outer(self.ridges, spectrum))
-        prior = np.append(
-            0.0, log_signal_prior(ratios, n >= self.dof)
-        )  # even odds on no background
+        prior = np.append(0.0, log_signal_prior(ratios, wide))  # even odds on no background
+        blends = close_pairs(columns, self.dof)
+        self.members = sparse.vstack([sparse.identity(n), blends], format="csr")
+        columns = self.members @ columns
         norms, slabs = precisions @ (columns * columns).T, LEAST_SLAB * GRID
+        k = np.arange(min(len(columns), int(self.dof)) + 2)
+        log_slab = log_signal_prior(np.maximum(k, 1)[:, None] * slabs / self.dof, wide)
+        log_slab[-1] = -np.inf
+        log_subset = log_subset_prior(n, k, 1), log_subset_prior(blends.shape[0], k, 2)
         return Target(
             columns=columns,
+            singles=n,
+            pairs=blends.indices.reshape(-1, 2).astype(np.int64),
             y=self.y @ vectors,
             dof=self.dof,
             precisions=precisions,
             norms=norms,
-            units=1 / norms.mean(axis=1),
+            units=1 / norms[:, :n].mean(axis=1),
             slabs=slabs,
-            log_subset=log_subset_prior(n, self.dof, slabs),
+            log_slab=log_slab,
+            log_subset=np.array(log_subset),
             log_ridge=prior + 0.5 * np.log(precisions).sum(axis=1),
         )
 

@@ -15,12 +15,24 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sparselib import SamplingWarning
 from sparselib import SubsetAveragingRegressor as Averaging
-from sparselib.regressor import chains
+from sparselib.regressor import chains, neighbours
 
 pytestmark = pytest.mark.filterwarnings("error::sparselib.SamplingWarning")
 
 DATA = simulate(0, 40, 12, "chain 0.7", "random", 3, 3.0)
 X, Y, NEW = DATA.X, DATA.y, DATA.X_test[:5]
+
+
+def members_of(A, dof):
+    """Rows of weights: each column, then each significant pair with a column's nearest one."""
+    n, R = A.shape[1], A.T @ A
+    nearest = np.argmax(np.abs(R) - np.eye(n), axis=1)
+    rows = list(np.eye(n))
+    for i, j in sorted({tuple(sorted(pair)) for pair in enumerate(nearest)}):
+        if abs(np.arctanh(R[i, j])) * np.sqrt(dof) > 2:
+            blend = rows[i] + np.sign(R[i, j]) * rows[j]
+            rows.append(blend / np.linalg.norm(A @ blend))
+    return np.array(rows)
 
 
 def exact(X, y, new):
@@ -31,48 +43,53 @@ def exact(X, y, new):
     (m, n), dof = X.shape, len(X) - 1
     lengths = np.linalg.norm(X - X.mean(0), axis=0)
     A, B, z = (X - X.mean(0)) / lengths, (new - X.mean(0)) / lengths, y - y.mean()
-    grid = 2 ** np.arange(0, 34, 0.5)
+    grid, members = 2 ** np.arange(0, 34, 0.5), members_of(A, dof)
+    assert len(members) > n, "the data must have a pair"
 
     def prior(ratios):
-        density = ratios / (1 + ratios) ** (2 + (n >= dof))
+        density = ratios / (1 + ratios) ** (3 if n >= dof else 1.5)
         return density / density.sum()
 
     ridges, spectrum = 0.01 * grid * dof / n, np.linalg.svd(A, compute_uv=False) ** 2
     ridges = ridges[[np.sum(r * spectrum / (1 + r * spectrum)) <= 0.75 * n for r in ridges]]
     ridge_prior, ridges = np.append(1, prior(ridges * n / dof)), np.append(0, ridges)
     units = n / np.sum(spectrum / (1 + np.outer(ridges, spectrum)), axis=1)
-    totals, slabs = 0, 8 * grid[:36]  # larger slabs have no weight here
-    for widths in map(np.array, itertools.product([0, 1, 64, 4096], repeat=n)):
-        k = np.count_nonzero(widths)
-        V = ridges[:, None, None] + units[:, None, None] * slabs[:, None] * widths
-        C = np.eye(m) + (A * V[:, :, None]) @ A.T
-        cross = (A * V[:, :, None]) @ B.T
+    totals, slabs = 0, 8 * grid[:40]  # larger slabs have no weight here
+    for widths in map(np.array, itertools.product([0, 1, 64, 4096], repeat=len(members))):
+        k, singles = np.count_nonzero(widths), np.count_nonzero(widths[:n])
+        V = np.multiply.outer(np.outer(units, slabs), members.T * widths @ members)
+        V += ridges[:, None, None, None] * np.eye(n)
+        C, cross = np.eye(m) + A @ V @ A.T, A @ V @ B.T
         along = np.linalg.solve(C, z[:, None])[..., 0]
         Q, mean = along @ z, np.einsum("rsi,rsit->rst", along, cross)
-        left = V @ (B * B).T - np.sum(cross * np.linalg.solve(C, cross), axis=2)
+        left = np.sum(B.T * (V @ B.T), axis=2) - np.sum(cross * np.linalg.solve(C, cross), axis=2)
         square = mean**2 + Q[..., None] / (dof - 2) * (1 + 1 / m + left)
         weight = np.outer(ridge_prior, prior(max(k, 1) * 8 * grid / dof)[: len(slabs)])
-        weight *= np.prod(4096 / 4161 / widths[widths > 0]) / (k + 1) / math.comb(n, k)
+        weight *= np.prod(4096 / 4161 / widths[widths > 0]) / (singles + 1) / math.comb(n, singles)
+        weight /= (k - singles + 1) ** 2 * math.comb(len(members) - n, k - singles)
         weight *= np.linalg.det(C) ** -0.5 * Q ** (-dof / 2)
+        used = members[widths > 0].any(axis=0)
         moments = [np.tensordot(weight, moment) for moment in (mean, square)]
-        totals += np.concatenate([[weight.sum()], weight.sum() * (widths > 0), *moments])
+        totals += np.concatenate([[weight.sum()], weight.sum() * used, *moments])
     inclusion, mean, square = np.split(totals[1:] / totals[0], [n, n + len(new)])
     return np.concatenate([inclusion, mean + y.mean(), square - mean**2])
 
 
 @pytest.mark.parametrize("giant, period", [(0, 1), (12, 1), (0, 16)])
 def test_it_agrees_with_the_exact_sum(giant, period, monkeypatch):
+    monkeypatch.setattr(neighbours, "PARTNERS", 1)  # so that the sum has few terms
     monkeypatch.setattr(chains, "NEIGHBOURS", 1)  # so that columns differ in their number
     monkeypatch.setattr(chains, "LIKELY", 0.02 if period == 1 else 4.0)
-    data = simulate(1, 12, 4, "chain 0.8", "random", 2, 2.0)
-    y, new, runs = data.y + giant * data.X[:, 1], data.X_test[:2], []
+    data = simulate(1, 12, 3, "chain 0.8", "random", 2, 2.0)
+    X, new = (rows * [1, -1, 1] for rows in (data.X, data.X_test[:2]))
+    y, runs = data.y + giant * X[:, 1], []
     for seed in range(16):
-        model = Averaging(random_state=seed).fit(data.X, y)
+        model = Averaging(effort=8, random_state=seed).fit(X, y)
         mean, std = model.predict(new, return_std=True)
         runs.append([*model.inclusion_, *mean, *std**2])
     error = np.std(runs, axis=0, ddof=1) / np.sqrt(len(runs))
-    assert error[:4].max() < 0.005
-    assert np.all(np.abs(np.mean(runs, axis=0) - exact(data.X, y, new)) < 4.5 * error + 1e-6)
+    assert error[:3].max() < 0.005
+    assert np.all(np.abs(np.mean(runs, axis=0) - exact(X, y, new)) < 4.5 * error + 1e-6)
 
 
 def test_intervals_cover_and_inclusion_is_calibrated():
