@@ -78,7 +78,7 @@ class Chain:
         """Make some legs of so many rounds each."""
         target, walker, n = self.target, self.walker, len(self.walker.coef)
         dual = np.zeros_like(target.precisions)
-        sums = Sums(np.zeros(n), dual, *np.zeros((3, n)), scalars=np.zeros(2))
+        sums = Sums(np.zeros(n), dual, np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(2))
         states = []
         for _ in range(legs):
             checkpoint()
