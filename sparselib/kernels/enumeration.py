@@ -7,6 +7,7 @@ Factors are updated by Givens rotations, so nearly collinear columns cost no acc
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -88,20 +89,23 @@ def enumerate_best(
         supports=np.full((n_best, k), -1, np.int64),
         weights=np.zeros(n),
     )
-    tree.factors[0], tree.targets[0], level = root[:, :n], root[:, n], 0
+    supports, rss, complete = explore(tree, root, _walk, max_work, mu)
+    doubtful, weights = order[tree.doubtful[tree.doubtful >= 0]], tree.weights[order.argsort()]
+    return Enumeration(np.sort(order[supports]), rss, complete, doubtful, weights)
+
+
+def explore(
+    tree: Any, root: np.ndarray, walk: Callable, max_work: float, setting: float
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Walk a tree in slices. Give its supports and their RSS in order, and whether it finished."""
+    tree.factors[0], tree.targets[0], level = root[:, :-1], root[:, -1], 0
     while level >= 0 and max_work > 0:
         checkpoint()
-        level = _walk(tree, level, float(min(max_work, _SLICE)), mu)
+        level = walk(tree, level, float(min(max_work, _SLICE)), setting)
         max_work -= _SLICE
     found = tree.rss.argsort(kind="stable")
     found = found[tree.supports[found, 0] >= 0]
-    supports, doubtful = (
-        np.sort(order[tree.supports[found]]),
-        order[tree.doubtful[tree.doubtful >= 0]],
-    )
-    return Enumeration(
-        supports, tree.rss[found], level < 0, doubtful, tree.weights[order.argsort()]
-    )
+    return tree.supports[found], tree.rss[found], level < 0
 
 
 def _weakest_first(A: np.ndarray, y: np.ndarray) -> np.ndarray:

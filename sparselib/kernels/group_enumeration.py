@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparselib.jit import kernel, part
-from sparselib.kernels.enumeration import Enumeration, keep, project_out
+from sparselib.kernels.enumeration import Enumeration, explore, keep, project_out
 from sparselib.kernels.least_squares import SPAN_TOL, triangle
-from sparselib.machine import checkpoint
-
-_SLICE = 1e8  # work between two chances for Python to see Ctrl-C
 
 
 class _Tree(NamedTuple):
@@ -58,15 +55,8 @@ def enumerate_groups(
         rss=np.full(n_best, float(below)),
         supports=np.full((n_best, k), -1, np.int64),
     )
-    tree.factors[0], tree.targets[0], level = root[:, :n], root[:, n], 0
-    while level >= 0 and max_work > 0:
-        checkpoint()
-        level = _walk(tree, level, float(min(max_work, _SLICE)), noise)
-        max_work -= _SLICE
-    found = tree.rss.argsort(kind="stable")
-    found = found[tree.supports[found, 0] >= 0]
-    supports = np.sort(order[tree.supports[found]])
-    return Enumeration(supports, tree.rss[found], level < 0, columns[tree.doubtful], np.zeros(0))
+    supports, rss, complete = explore(tree, root, _walk, max_work, noise)
+    return Enumeration(np.sort(order[supports]), rss, complete, columns[tree.doubtful], np.zeros(0))
 
 
 def _strengths(A: np.ndarray, y: np.ndarray, members: list[np.ndarray]) -> np.ndarray:
