@@ -19,7 +19,7 @@ import sparselib as sl
 
 WORKLOADS = [(0, 0.02), (0, 0.3), (0, 0.45), (10, 0.1), (10, 0.25), (10, 0.4)]
 POINTS = [{"noise_var": noise_var, "rho": rho} for noise_var, rho in WORKLOADS]
-SAMPLES = 2
+SAMPLES = 5
 SETTINGS = {"n": 400, "sweeps": 100, "every": 8}
 TIMINGS = ("anneal", "chain", "loops", "blas", "vectors", "lstsq")
 

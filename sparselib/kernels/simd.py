@@ -142,6 +142,18 @@ def any_positive(builder: Any, vector: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(lanes, bits), bits(0))
 
 
+def _gather_rows(builder: Any, matrix: Any, starts: list[Any], picks: Any) -> list[Any]:
+    """matrix.flat[start + picks[:8]] for each start, read a column at a time.
+
+    Atomic loads of the picks hold LLVM to that order. Its own keeps all eight live, and spills.
+    """
+    rows, columns = [builder.gep(matrix, [start]) for start in starts], []
+    for lane in range(LANES):
+        pick = builder.load_atomic(builder.gep(picks, [_INDEX(lane)]), "monotonic", align=8)
+        columns.append([item(builder, row, pick) for row in rows])
+    return [_lanes(builder, list(values)) for values in zip(*columns, strict=True)]
+
+
 @_operation(types.void)
 def tile(builder: Any, target: Any, source: Any, factor: Any, row: Any, at: Any, end: Any) -> None:
     """Store the 8 x 8 tile at (row, at) of matrix[picks][:, picks] - F[:depth]' F[:depth].
@@ -154,11 +166,11 @@ def tile(builder: Any, target: Any, source: Any, factor: Any, row: Any, at: Any,
     left, right = (builder.gep(panel, [builder.mul(i, height)]) for i in (row, at))
     for rows in [range(8)] if builder.wide else [range(4), range(4, 8)]:
         with builder.if_then(builder.icmp_signed("<", builder.add(row, _INDEX(rows[0])), end)):
-            sums = []
-            for r in map(_INDEX, rows):
-                start = builder.mul(item(builder, picks, builder.add(row, r)), stride)
-                first = gather(builder, matrix, start, _INDEX(1), picks, at)
-                sums.append((r, cgutils.alloca_once_value(builder, first)))
+            places = [builder.add(row, _INDEX(r)) for r in rows]
+            starts = [builder.mul(item(builder, picks, place), stride) for place in places]
+            firsts = _gather_rows(builder, matrix, starts, builder.gep(picks, [at]))
+            slots = [cgutils.alloca_once_value(builder, first) for first in firsts]
+            sums = list(zip(map(_INDEX, rows), slots, strict=True))
             with cgutils.for_range(builder, depth) as loop:
                 here = builder.mul(loop.index, _INDEX(LANES))
                 x = load(builder, right, here)
