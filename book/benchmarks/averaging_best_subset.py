@@ -10,7 +10,7 @@ from solvers_peers import no_data, timed
 import sparselib as sl
 
 POINTS = [{"setting": name} for name in averaging_data.SETTINGS]
-SAMPLES = 1
+SAMPLES = 10
 TIMINGS = ("seconds",)
 unavailable = no_data
 

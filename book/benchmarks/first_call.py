@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 POINTS: list[dict[str, Any]] = [{}]
-SAMPLES = 1
+SAMPLES = 2
 TIMINGS = ("ours", "baseline")
 
 PROGRAM = """

@@ -2,8 +2,7 @@
 
 SPARSELIB_PEERS names the Python of the environment that exact_peers.py describes, and
 SPARSELIB_DATA the folder of real data. All solvers get centred columns and y of unit length.
-Where our gap stays open, each peer has a minute. Elsewhere it has 20 times our time, between 5
-seconds and a minute, so that the time of a peer that did not finish is a lower limit.
+Each peer has a minute.
 """
 
 import json
@@ -41,8 +40,9 @@ CASES = [
 ]
 POINTS = [dict(zip(FIELDS, case, strict=True)) for case in CASES]
 SAMPLES = 1
+LIMIT = 60.0  # seconds for each peer
 PEERS, OUTCOME = ("l0bnb", "okridge"), ("seconds", "gap", "objective", "size", "error")
-TIMINGS = ("seconds", "limit", *(f"{peer}_{field}" for peer in PEERS for field in OUTCOME))
+TIMINGS = ("seconds", *(f"{peer}_{field}" for peer in PEERS for field in OUTCOME))
 
 
 def unavailable() -> str | None:
@@ -87,13 +87,12 @@ def sample(
     X, y = simulate(seed, rows, columns, k, design, correlation, snr) if simulated else load(design)
     A, y = standardise(X, y, centre=True)
     model, seconds = timed(sl.BestSubsetRegressor(k, ridge=ridge).fit, A, y)
-    limit = float(np.clip(20 * seconds, 5, 60)) if model.gap_ <= 1e-4 else 60.0
     with tempfile.TemporaryDirectory() as folder:
         path, hints = (
             Path(folder, "problem.npz"),
             {"price": price(A, y, model), "start": model.coef_},
         )
-        np.savez(path, A=A, y=y, k=k, ridge=ridge, limit=limit, **hints)
+        np.savez(path, A=A, y=y, k=k, ridge=ridge, limit=LIMIT, **hints)
         print(path, file=peers.stdin, flush=True)
         theirs = json.loads(peers.stdout.readline())
     return {
@@ -102,5 +101,4 @@ def sample(
         "lower_bound": model.lower_bound_,
         "gap": model.gap_,
         "proven": model.proven_optimal_,
-        "limit": limit,
     } | {f"{peer}_{field}": theirs[peer][field] for peer in PEERS for field in OUTCOME}

@@ -32,7 +32,7 @@ CASES = [
     ("riboflavin", 71, 4088, 0, 0, 0),
 ]
 POINTS = [dict(zip(FIELDS, case, strict=True)) for case in CASES]
-SAMPLES = 1
+SAMPLES = 3
 TIMINGS = ("seconds", "glmnet_seconds")
 TEST_ROWS = 1000
 PROGRAM = """
