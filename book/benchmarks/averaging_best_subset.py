@@ -1,16 +1,16 @@
-"""How well `BestSubsetRegressor` predicts, on the first data sets of `averaging_prediction`."""
+"""How well `BestSubsetRegressor` predicts, on the data sets of `averaging_prediction`."""
 
 from functools import cache
 from typing import Any
 
 import averaging_data
-from averaging_data import split
+from averaging_data import samples, split
 from solvers_peers import no_data, timed
 
 import sparselib as sl
 
 POINTS = [{"setting": name} for name in averaging_data.SETTINGS]
-SAMPLES = 10
+SAMPLES = samples
 TIMINGS = ("seconds",)
 unavailable = no_data
 
