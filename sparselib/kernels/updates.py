@@ -30,10 +30,13 @@ from sparselib.kernels.state import (
 
 @inline
 def _overlaps(p: Prepared, s: State, column: int, slot: int, inside: bool) -> Any:
-    """Inner products of a column with those in eight slots, reading the support's rows of G."""
+    """Inner products of a column with those in eight slots.
+
+    If G is too large for the cache, it pays to read the support's rows, which stay there.
+    """
     if p.gram.size:
         width = p.gram.shape[1]
-        if inside:
+        if inside and p.n > 1024:
             return gather(p.gram, column, width, s.order, slot)
         return gather(p.gram, column * width, 1, s.order, slot)
     m = p.columns.shape[1]
@@ -134,10 +137,11 @@ def residual(p: Prepared, s: State) -> float:
     m, left = p.columns.shape[1], s.scratch[4]
     for t in range(0, m, LANES):
         store(left, t, load(p.columns, p.n * m + t))
-    for r in range(p.k):
-        beta, start = s.beta[r], s.order[r] * m
+    for r in range(0, p.k, 2):  # beta is padded with zeros
+        a, b, first, second = s.beta[r], s.beta[r + 1], s.order[r] * m, s.order[r + 1] * m
         for t in range(0, m, LANES):
-            store(left, t, load(left, t) - beta * load(p.columns, start + t))
+            fitted = a * load(p.columns, first + t) + b * load(p.columns, second + t)
+            store(left, t, load(left, t) - fitted)
     squares = splat(0.0)
     for t in range(0, m, LANES):
         squares = squares + load(left, t) * load(left, t)
