@@ -74,11 +74,12 @@ def _share(r: Relaxation, state: np.ndarray, size: int, room: int) -> tuple[floa
 
 
 @vectorised_part
-def _sweep(r: Relaxation, state: np.ndarray, size: int, shared: float, left: int) -> None:
+def _sweep(
+    r: Relaxation, state: np.ndarray, size: int, shared: float, left: int
+) -> tuple[float, int]:
     """Coordinate descent, in which the columns without a whole place pay shared^2 / left."""
     u, pull = r.u, r.pull
-    for step in range(_SWEEPS * size):
-        a = step % size
+    for a in range(size):
         row, old = r.gram[a], u[a]
         alone = pull[a] + row[a] * old
         new = abs(alone) / (row[a] + 1)
@@ -98,6 +99,7 @@ def _sweep(r: Relaxation, state: np.ndarray, size: int, shared: float, left: int
         if change != 0:
             for b in range(size):
                 pull[b] -= change * row[b]
+    return shared, left
 
 
 @vectorised_part
@@ -108,12 +110,13 @@ def _descend(
     for a in range(size):
         row = r.rows[r.slot[r.active[a]]]
         for b in range(size):
-            r.gram[a, b] = row[r.active[b]]
+            r.gram[a, b] = row[np.uint64(r.active[b])]
         r.pull[a] = r.c[r.active[a]] - dot(r.u[:size], r.gram[a])
     shared, left = _share(r, state, size, room)
     value, work = 1.0, 8 * size * size
     for _ in range(_CHECKS):
-        _sweep(r, state, size, shared, left)
+        for _ in range(_SWEEPS):
+            shared, left = _sweep(r, state, size, shared, left)
         shared, left = _share(r, state, size, room)
         value, bound = 1 + shared * shared / left, 1.0
         for a in range(size):

@@ -240,6 +240,7 @@ class BestSubsetRegressor(RegressorMixin, _SubsetSearch):
         fit_intercept: whether to fit a constant term.
         effort: the most work that the search may do, relative to the default. 0 keeps only the
             starts and a descent from them. Work is counted in operations, so the clock has no say.
+            With a ridge, a proof that promises to succeed may take about a minute by default.
         cv: the folds, if K is to be chosen. A number gives shuffled folds, with identical rows kept
             together. Each fold selects its own columns, with 1/1000 of the effort.
         max_nonzero_coefs: try every K up to this. None goes on until the criterion has stopped

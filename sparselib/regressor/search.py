@@ -20,7 +20,8 @@ from sparselib.regressor.results import Subset
 
 GROWTH = 1.3  # of the length of the moves, from one round to the next
 TREE_LEAST = 1 / 16  # the work for the bounds, relative to that for the moves
-TREE_MOST = 2, 8  # the same while they promise to close the gap: without a ridge, and with one
+TREE_MOST = 2  # the same while they promise to close the gap
+RIDGE_WORK = 3e11  # with a ridge, that promise may instead take this much: about a minute
 FEW = 80  # with no more columns than this, enumeration tends to be the quicker proof
 
 
@@ -126,7 +127,8 @@ class Solver:
         if land.start(pool) < land.k:
             return 0.0
         budget = self.effort * land.default_work
-        least, most = TREE_LEAST * budget, TREE_MOST[land.ridge is not None] * budget
+        least = TREE_LEAST * budget
+        most = TREE_MOST * budget if land.ridge is None else self.effort * RIDGE_WORK
         if pool.exact or (problem and land.n <= FEW and _prove(land, pool, least)):
             return np.inf
         if tree := _plant(pool, problem):

@@ -6,10 +6,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import solvers_cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import softmax
 from sklearn.linear_model import Ridge
+from solvers_peers import standardise
 from subset_cases import KINDS, make, ridge_objective
 
 import sparselib as sl
@@ -178,3 +180,13 @@ def test_inclusion_weighs_subsets_by_the_objective():
     weights = softmax([-ridge_objective(X, y, c, 4.0) / 2 for c in subsets])
     expected = weights @ [np.isin(range(8), c) for c in subsets]
     np.testing.assert_allclose(Best(3, ridge=4.0).inclusion(X, y, 1.0).frequency, expected)
+
+
+@pytest.mark.parametrize("ridge, closes", [(0.02, True), (1e-4, False)])
+def test_a_long_proof_goes_on_only_while_it_promises_to_succeed(ridge, closes, monkeypatch):
+    trees, plant = [], search._plant
+    monkeypatch.setattr(search, "_plant", lambda *args: trees.append(plant(*args)) or trees[-1])
+    X, y = standardise(*solvers_cases.simulate(0, 200, 1000, 5, "equal", 0.1, 5), centre=True)
+    model = Best(5, ridge=ridge, effort=0.02).fit(X, y)
+    assert (model.gap_ < 1e-4) == closes
+    assert (trees[0].spent > 0.02 * 10 * trees[0].land.default_work) == closes
