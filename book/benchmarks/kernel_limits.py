@@ -28,14 +28,18 @@ TRIALS = 512
 
 
 @njit
-def multiply(x: np.ndarray, rounds: int) -> float:
-    """Ten independent chains of fused multiply-adds, all in registers."""
-    u, w = load(x, 0), load(x, 8)
+def multiply(x: np.ndarray, rounds: int, chains: int) -> float:
+    """Independent chains of fused multiply-adds. Six fill AVX2's registers; AVX-512 needs ten."""
+    u = load(x, 0)
     a, b, c, d, e = load(x, 16), load(x, 24), load(x, 32), load(x, 40), load(x, 48)
     f, g, h, i, j = load(x, 56), load(x, 64), load(x, 72), load(x, 80), load(x, 88)
+    if chains == 6:
+        for _ in range(rounds):
+            a, b, c, d, e, f = a * u + u, b * u + u, c * u + u, d * u + u, e * u + u, f * u + u
+        return total(a + b + c + d + e + f)
     for _ in range(rounds):
-        a, b, c, d, e = a * u + w, b * u + w, c * u + w, d * u + w, e * u + w
-        f, g, h, i, j = f * u + w, g * u + w, h * u + w, i * u + w, j * u + w
+        a, b, c, d, e = a * u + u, b * u + u, c * u + u, d * u + u, e * u + u
+        f, g, h, i, j = f * u + u, g * u + u, h * u + u, i * u + u, j * u + u
     return total(a + b + c + d + e + f + g + h + i + j)
 
 
@@ -90,15 +94,16 @@ def sample(seed: int, kernel: str, k: int, n: int, repeats: int) -> dict[str, An
     memory = aligned_zeros(max(rewritten, 96) // LANES * LANES)
     runs = (
         lambda: chain.run(0.0, 4 * TRIALS),
-        lambda: multiply(memory, 10**6),
+        lambda: multiply(memory, 10**6, 6),
+        lambda: multiply(memory, 10**6, 10),
         lambda: rewrite(memory, 1000),
     )
-    trial, arithmetic, cache = np.min([[*map(seconds, runs)] for _ in range(repeats)], axis=0)
+    trial, six, ten, cache = np.min([[*map(seconds, runs)] for _ in range(repeats)], axis=0)
     return {
         "seconds": trial / (4 * TRIALS),
         "products": products,
         "bytes": 8 * rewritten,
-        "peak_products": 10**7 * LANES / arithmetic,
+        "peak_products": 10**6 * LANES * max(6 / six, 10 / ten),
         "peak_bytes": 1000 * memory.nbytes / cache,
         "packed": packed_share(kernel),
         "longest_call": trials_per_call(chain.problem) * trial / (4 * TRIALS),
