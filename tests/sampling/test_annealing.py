@@ -78,6 +78,16 @@ def test_every_kernel_makes_the_decisions_of_algorithm_1(kernel, k, spare, mu, p
     assert rss_of(A, y, chain.best_support) == pytest.approx(lowest, rel=1e-6)
 
 
+@pytest.mark.parametrize("kernel", ["gram", "table"])
+def test_a_large_gram_matrix_is_read_the_other_way_to_the_same_effect(kernel):
+    rng = np.random.default_rng(0)
+    A, y = rng.normal(size=(30, 1100)), rng.normal(size=30)
+    chain, block = (sl.Chain(sl.prepare(A, y, 9), 0, kernel=name) for name in (kernel, "block"))
+    assert chain.run(1.0, 2000) == block.run(1.0, 2000) > 100
+    assert np.array_equal(chain.support, block.support)
+    assert chain.rss == pytest.approx(rss_of(A, y, chain.support), rel=1e-8)
+
+
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.sampled_from(KERNELS), st.integers(1, 39), st.floats(-4, 1), st.integers(0, 1000))
 def test_a_ridge_acts_as_extra_rows(kernel, k, power, seed):
