@@ -6,6 +6,23 @@ from reader import PATIENCE, PHONE, Reader
 CHAPTER = "book/counting.html"
 
 
+def drag_left(page):
+    """Move a finger by 150 px, a little in each frame, and let go without a fling.
+
+    A busy Chromium can lose the last of several moves that come within one frame.
+    """
+    session = page.context.new_cdp_session(page)
+
+    def touch(kind, *points):
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": list(points)})
+        page.evaluate("new Promise(requestAnimationFrame)")
+
+    touch("touchStart", {"x": 300, "y": 400})
+    for x in range(290, 140, -10):
+        touch("touchMove", {"x": x, "y": 400})
+    touch("touchCancel")
+
+
 def test_a_tap_enlarges_a_figure_and_a_drag_pans_it(browser, site):
     with browser.new_context(viewport=PHONE, has_touch=True, is_mobile=True) as context:
         context.set_default_timeout(PATIENCE)
@@ -15,13 +32,8 @@ def test_a_tap_enlarges_a_figure_and_a_drag_pans_it(browser, site):
         drawn_at = figure.evaluate("image => image.naturalWidth / 2")
         assert dialog.locator("img").bounding_box()["width"] >= drawn_at - 1 > PHONE["width"]
 
-        touch = context.new_cdp_session(page)
-        for kind, x in [("touchStart", 300), ("touchMove", 250), ("touchMove", 150)]:
-            touch.send(
-                "Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": 400}]}
-            )
+        drag_left(page)
         page.wait_for_function("document.querySelector('dialog.enlarged').scrollLeft > 50")
-        touch.send("Input.dispatchTouchEvent", {"type": "touchCancel", "touchPoints": []})
         dialog.tap()
         expect(dialog).to_have_count(0)
 
