@@ -105,7 +105,7 @@ class Solver:
             return pool.exact, 0.0
         if floor < np.inf and self.certify:
             floor = max(floor, full_fit_bound(problem.A, problem.y, problem.error))
-        return floor == np.inf, floor
+        return bool(floor == np.inf), floor
 
     def rival(self, land: Landscape, banned: np.ndarray) -> np.ndarray:
         """The best support found without some columns; empty if there is none."""

@@ -190,3 +190,12 @@ def test_a_long_proof_goes_on_only_while_it_promises_to_succeed(ridge, closes, m
     model = Best(5, ridge=ridge, effort=0.02).fit(X, y)
     assert (model.gap_ < 1e-4) == closes
     assert (trees[0].spent > 0.02 * 10 * trees[0].land.default_work) == closes
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(80) // 2])
+@pytest.mark.parametrize("ridge", [0.0, 1.0])
+@pytest.mark.parametrize("rows", [30, 200])
+def test_an_open_certificate_is_made_of_plain_python_values(rows, ridge, groups):
+    model = Best(12, ridge=ridge, feature_groups=groups, effort=0).fit(*make("noise", rows, 80, 0))
+    assert model.proven_optimal_ is False  # a NumPy boolean would not go into JSON
+    assert {type(model.objective_), type(model.lower_bound_), type(model.gap_)} == {float}
