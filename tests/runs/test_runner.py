@@ -257,11 +257,12 @@ def test_a_journal_that_windows_cannot_lock_is_refused(path, monkeypatch):
 
 
 PARENT = """
+import os
 import time
 import sparselib as sl
 
 def wait(seed):
-    print("started", flush=True)
+    os.write(1, b"started\\n")  # in one piece, or the workers' lines could mix
     time.sleep(600)
 
 sl.run_samples(wait, [{}], 2, n_jobs=2)
