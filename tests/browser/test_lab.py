@@ -100,6 +100,8 @@ def scroll_to(target):
 def open_chapter(page):
     in_front(page, START).locator(f"a[href*='{CHAPTER}']").click()
     notebook = in_front(page, CHAPTER)
+    # Until this notebook names its kernel, "Idle" may be left over from the one before.
+    expect(notebook.locator(".jp-Toolbar-kernelName")).to_contain_text("Python")
     expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle")
     return notebook
 
@@ -162,6 +164,20 @@ def test_run_all_with_a_false_check(page, tmp_path):
     solutions = notebook.locator(".jp-MarkdownCell", has=page.locator("h4", has_text="Solution"))
     scroll_to(solutions.first.locator("h4"))
     expect(solutions.first.locator("xpath=following-sibling::*[2]")).to_be_hidden()
+
+
+def test_running_before_the_kernel_has_started_warns_and_keeps_the_outputs(page):
+    def hold_back(route):
+        if CHAPTER not in (route.request.post_data or ""):
+            route.continue_()
+
+    with page.route(re.compile("/api/sessions"), hold_back):
+        in_front(page, START).locator(f"a[href*='{CHAPTER}']").click()
+        notebook = in_front(page, CHAPTER)
+        expect(notebook.locator("[data-status=initializing]")).to_be_attached()
+        choose(page, "Run", "runmenu:run-all")
+        expect(page.get_by_text("is still initializing")).to_be_visible()
+        expect(notebook.locator(".jp-OutputArea img").first).to_be_attached()
 
 
 def test_an_author_opens_a_source_as_a_notebook(reader, tmp_path):
