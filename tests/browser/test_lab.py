@@ -52,7 +52,8 @@ def jupyterlab(target, project):
         )
     try:
         deadline = time.monotonic() + PATIENCE / 1000
-        while "is running at" not in log.read_text():
+        # The server logs its address, then writes the record read below, and then logs this.
+        while "To access the server" not in log.read_text():
             assert server.poll() is None and time.monotonic() < deadline, log.read_text()
             assert "Building" not in log.read_text(), "the book is out of date: run `make book`"
             time.sleep(0.2)
