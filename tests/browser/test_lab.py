@@ -62,7 +62,8 @@ def jupyterlab(target, project):
         yield f"{info['url']}?token={info['token']}"
     finally:
         if server.poll() is None:
-            os.killpg(server.pid, signal.SIGTERM)
+            # Asked to stop while a kernel starts, it can hang. Its kernels exit with it.
+            os.killpg(server.pid, signal.SIGKILL)
             server.wait()
 
 
